@@ -85,7 +85,8 @@ export function unnamed(id: number): string {
 }
 
 export function namerOf(table: Readonly<Record<string, number>>): Namer {
-  return (id) => Object.keys(table).find((name) => table[name] === id) ?? unnamed(id);
+  const names = new Map(Object.entries(table).map(([name, id]) => [id, name]));
+  return (id) => names.get(id) ?? unnamed(id);
 }
 
 export function namerOfList(list: readonly { readonly id: number; readonly name: string }[]): Namer {

@@ -5,6 +5,11 @@ export function isPromise<T>(value: MaybePromise<T>): value is PromiseLike<T> {
   return typeof (value as PromiseLike<T> | undefined)?.then === 'function';
 }
 
+/** `next` of the value: at once, unless that has to be waited for. */
+export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => U): MaybePromise<U> {
+  return isPromise(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
 /** A computation that yields each promise it must wait for. */
 export type Task<T> = Generator<PromiseLike<unknown>, T, unknown>;
 

@@ -1,14 +1,20 @@
+import type { CryptoProvider } from '../../crypto/provider.ts';
 import type { Extension, ExtensionContext, ExtensionHooks, KeyExchange } from '../../handshake/extension.ts';
 import { failOnBadShare, type KeyShareOffer, type NamedGroup } from '../../handshake/groups.ts';
 import { ExtensionType, type Namer, namerOfList } from '../../wire/codepoints.ts';
 import { fail } from '../../wire/errors.ts';
-import { runTask, settle, type Task } from '../../wire/maybe-promise.ts';
+import { andThen, type MaybePromise, runTask, settle, type Task } from '../../wire/maybe-promise.ts';
 import type { Reader } from '../../wire/reader.ts';
 import type { Body, Writer } from '../../wire/writer.ts';
 
 interface Entry {
   readonly id: number;
   readonly share: Uint8Array;
+}
+
+interface Offer {
+  readonly group: NamedGroup;
+  readonly offer: KeyShareOffer;
 }
 
 /** RFC 8446 section 4.2.8 */
@@ -21,21 +27,30 @@ export const keyShare: Extension = {
   server,
 };
 
+function* makeOffers(groups: readonly NamedGroup[], provider: CryptoProvider): Task<Offer[]> {
+  const offers: Offer[] = [];
+  for (const group of groups) offers.push({ group, offer: yield* settle(group.offer(provider)) });
+  return offers;
+}
+
 function client(context: ExtensionContext): ExtensionHooks {
   const { settings, negotiated, provider } = context;
   const name = namerOfList(settings.groups);
-  let offers: Map<NamedGroup, KeyShareOffer> | undefined;
+  let offers: readonly Offer[] | undefined;
   let exchange: KeyExchange | undefined;
 
-  function* writeShares(): Task<Body> {
-    const { retryGroup, grease } = negotiated;
+  function offerShares(): MaybePromise<Body> {
+    const { retryGroup } = negotiated;
     // A retry that names no group gets the same shares again.
-    if (!offers || retryGroup) {
-      offers = new Map();
-      for (const group of retryGroup ? [retryGroup] : (settings.keyShares ?? []))
-        offers.set(group, yield* settle(group.offer(provider)));
-    }
-    const entries = [...offers].map(([{ id }, { share }]) => ({ id, share }));
+    if (offers && !retryGroup) return writeShares(offers);
+    const groups = retryGroup ? [retryGroup] : (settings.keyShares ?? []);
+    return andThen(runTask(makeOffers(groups, provider)), writeShares);
+  }
+
+  function writeShares(made: readonly Offer[]): Body {
+    const { retryGroup, grease } = negotiated;
+    offers = made;
+    const entries = made.map(({ group, offer }) => ({ id: group.id, share: offer.share }));
     if (grease !== undefined && !retryGroup) entries.unshift({ id: grease, share: Uint8Array.of(0) });
     return (writer) => writer.list(2, 'client_shares', entries, (entry) => writeEntry(writer, entry, name));
   }
@@ -43,30 +58,28 @@ function client(context: ExtensionContext): ExtensionHooks {
   function readRetry(body: Reader): void {
     const id = body.u16('selected_group', name);
     const retryGroup = settings.groups.find((group) => group.id === id);
-    if (!retryGroup || offers?.has(retryGroup)) {
+    if (!retryGroup || offers?.some(({ group }) => group === retryGroup)) {
       const why = retryGroup ? 'already has a key share' : 'was not offered or is not enabled';
       fail('illegal_parameter', 'WRONG_CURVE', `the HelloRetryRequest asks for ${name(id)}, which ${why}`);
     }
     context.negotiate({ retryGroup });
   }
 
-  function* readAnswer(body: Reader): Task<void> {
+  function readAnswer(body: Reader): MaybePromise<void> {
     const { id, share } = readEntry(body, name);
     body.end();
-    const [group, offer] = [...(offers ?? [])].find(([group]) => group.id === id) ?? [];
+    const { group, offer } = offers?.find(({ group }) => group.id === id) ?? {};
     if (!group || !offer)
       fail('illegal_parameter', 'WRONG_CURVE', `the server answered for ${name(id)}, which has no key share`);
-    exchange = {
-      secret: (yield* settle(offer.finish(share))) ?? failOnBadShare(group),
-      peerShare: share,
-      key: offer.key,
-    };
-    context.negotiate({ group });
+    return andThen(offer.finish(share), (secret) => {
+      exchange = { secret: secret ?? failOnBadShare(group), peerShare: share, key: offer.key };
+      context.negotiate({ group });
+    });
   }
 
   return {
-    write: { ClientHello: () => runTask(writeShares()) },
-    read: { HelloRetryRequest: readRetry, ServerHello: (body) => runTask(readAnswer(body)) },
+    write: { ClientHello: offerShares },
+    read: { HelloRetryRequest: readRetry, ServerHello: readAnswer },
     keyExchange: () => exchange,
   };
 }
@@ -106,14 +119,15 @@ function server(context: ExtensionContext): ExtensionHooks {
     context.negotiate({ group });
   }
 
-  function* writeAnswer(): Task<Body | undefined> {
+  function writeAnswer(): MaybePromise<Body | undefined> {
     const { group } = negotiated;
     const peerShare = entries.find(({ id }) => id === group?.id)?.share;
     if (!group || !peerShare) return undefined;
-    const { share, secret, key } =
-      (yield* settle(group.answer(provider, peerShare))) ?? failOnBadShare(group);
-    exchange = { secret, peerShare, key };
-    return (writer) => writeEntry(writer, { id: group.id, share }, name);
+    return andThen(group.answer(provider, peerShare), (answer): Body => {
+      const { share, secret, key } = answer ?? failOnBadShare(group);
+      exchange = { secret, peerShare, key };
+      return (writer) => writeEntry(writer, { id: group.id, share }, name);
+    });
   }
 
   return {
@@ -124,7 +138,7 @@ function server(context: ExtensionContext): ExtensionHooks {
         const { retryGroup } = negotiated;
         return retryGroup && ((writer) => writer.u16('selected_group', retryGroup.id, name));
       },
-      ServerHello: () => runTask(writeAnswer()),
+      ServerHello: writeAnswer,
     },
     keyExchange: () => exchange,
   };

@@ -6,7 +6,7 @@ import {
 import type { Extension, ExtensionContext, ExtensionHooks } from '../../handshake/extension.ts';
 import { EMPTY } from '../../wire/bytes.ts';
 import { ExtensionType } from '../../wire/codepoints.ts';
-import { runTask, settle, type Task } from '../../wire/maybe-promise.ts';
+import { andThen, type MaybePromise } from '../../wire/maybe-promise.ts';
 import type { Body, Writer } from '../../wire/writer.ts';
 
 /** OCSP stapling by the server (RFC 6066 section 8, RFC 8446 section 4.4.2.1). The response is carried, not verified. */
@@ -38,12 +38,13 @@ function writeRequest(writer: Writer): void {
 function server(context: ExtensionContext): ExtensionHooks {
   let wantsOcsp = false;
 
-  function* staple(answer: (response: Uint8Array) => Body): Task<Body | undefined> {
+  function staple(answer: (response: Uint8Array) => Body): MaybePromise<Body | undefined> {
     if (!wantsOcsp || context.negotiated.resumed) return undefined;
-    const ocspResponse = yield* settle(context.settings.ocspResponse?.(context.negotiated.localChain));
-    if (!ocspResponse?.length) return undefined;
-    context.negotiate({ ocspResponse, statusPromised: true });
-    return answer(ocspResponse);
+    return andThen(context.settings.ocspResponse?.(context.negotiated.localChain), (ocspResponse) => {
+      if (!ocspResponse?.length) return undefined;
+      context.negotiate({ ocspResponse, statusPromised: true });
+      return answer(ocspResponse);
+    });
   }
 
   return {
@@ -59,8 +60,8 @@ function server(context: ExtensionContext): ExtensionHooks {
       },
     },
     write: {
-      CertificateEntry: (entry) => (entry === 0 ? runTask(staple(certificateStatus)) : undefined),
-      Tls12ServerHello: () => runTask(staple(() => EMPTY)),
+      CertificateEntry: (entry) => (entry === 0 ? staple(certificateStatus) : undefined),
+      Tls12ServerHello: () => staple(() => EMPTY),
     },
   };
 }

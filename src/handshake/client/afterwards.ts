@@ -19,14 +19,19 @@ export function clientAfterwards(
   resumption: ResumptionStage,
   authenticatedAt: number,
 ): Afterwards {
-  return {
-    *receive(message) {
-      const { type } = handshake.expect(CLIENT_STATES.CONNECTED, message);
-      if (type === HandshakeType.KeyUpdate) handshake.channel.acceptKeyUpdate(message);
-      else if (type === HandshakeType.CertificateRequest) yield* answerCertificateRequest(handshake, message);
-      else yield* acceptTicket(handshake, message, resumption, authenticatedAt);
-    },
-  };
+  return { receive: (message) => receive(handshake, message, resumption, authenticatedAt) };
+}
+
+function* receive(
+  handshake: ClientHandshake,
+  message: Message,
+  resumption: ResumptionStage,
+  authenticatedAt: number,
+): Flow<void> {
+  const { type } = handshake.expect(CLIENT_STATES.CONNECTED, message);
+  if (type === HandshakeType.KeyUpdate) handshake.channel.acceptKeyUpdate(message);
+  else if (type === HandshakeType.CertificateRequest) yield* answerCertificateRequest(handshake, message);
+  else yield* acceptTicket(handshake, message, resumption, authenticatedAt);
 }
 
 function* acceptTicket(

@@ -52,10 +52,11 @@ export function* gatherPsks(
     identity: Uint8Array,
     key: Uint8Array,
     hash: KdfHash,
-    source: Pick<OfferedPsk, 'resumable' | 'external'>,
+    { resumable, external }: Pick<OfferedPsk, 'resumable' | 'external'>,
   ): OfferedPsk[] =>
     bindings.map((binding) => ({
-      ...source,
+      resumable,
+      external,
       identity: bindIdentity(identity, binding),
       hash,
       binding,

@@ -96,7 +96,7 @@ export function* choosePsk(
       );
     }
     const resumable = psk.session && (yield* vetSession(handshake, psk.session, negotiation.serverName));
-    if (resumable || psk.external) return { ...psk, stage, resumable };
+    if (resumable || psk.external) return { stage, resumable, ...psk };
   }
   return undefined;
 }

@@ -31,6 +31,12 @@ function toBytes(chunk: string | Uint8Array, encoding: BufferEncoding): Uint8Arr
   return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
 }
 
+/** net.Socket sets the last three on a copy. Were they missing, V8 would build new hidden classes for each socket. */
+function socketOptions(allowHalfOpen: boolean, highWaterMark: number | undefined): SocketConstructorOpts {
+  const options = { allowHalfOpen, highWaterMark, emitClose: false, autoDestroy: true, decodeStrings: false };
+  return options;
+}
+
 /** A net.Socket that runs over another stream, or over a socket of its own if it is given none. */
 export class StreamSocket extends Socket {
   readonly [LINK]: Link;
@@ -39,9 +45,8 @@ export class StreamSocket extends Socket {
     if (stream && (typeof stream.write !== 'function' || typeof stream.pause !== 'function')) {
       throw wrongType('socket', 'an instance of net.Socket or stream.Duplex', stream);
     }
-    const { highWaterMark } = options;
-    super({ allowHalfOpen: (stream ?? options).allowHalfOpen, highWaterMark } as SocketConstructorOpts);
-    const transport = stream ?? new Socket({ allowHalfOpen: true });
+    super(socketOptions(Boolean((stream ?? options).allowHalfOpen), options.highWaterMark));
+    const transport = stream ?? new Socket(socketOptions(true, undefined));
     const self = this as unknown as Internals;
     this[LINK] = new Link(this, transport, stream ? undefined : options.onread);
     self._handle = new Handle(this[LINK], StreamSocket, () => adoptHttp2Wrappers(this, StreamSocket));

@@ -1,6 +1,7 @@
 import type { Config } from '../handshake/config.ts';
 import { Connection } from '../handshake/connection.ts';
 import type { ConnectionEvents, TransportInfo } from '../handshake/events.ts';
+import type { Allocator } from '../wire/bytes.ts';
 import { ContentType } from '../wire/codepoints.ts';
 import type { TlsError } from '../wire/errors.ts';
 import { warnOnce } from './diagnostics.ts';
@@ -77,7 +78,7 @@ export class TlsLayer implements Layer {
     const connection = new Connection(
       owner.config(),
       {
-        output: (bytes) => this.#foreign || link.send(bytes),
+        output: (bytes) => this.#foreign || link.outlet.send(bytes),
         error: (error: TlsError) => {
           link.linger = true;
           owner.failed(error);
@@ -132,11 +133,11 @@ export class TlsLayer implements Layer {
     if (!connection) return true;
     if (this.#established) return connection.receive(bytes);
     // The last flight and the first data share a packet, or Nagle's algorithm would hold the data for a round trip.
-    this.#link.cork(true);
+    this.#link.outlet.cork(true);
     try {
       return connection.receive(bytes);
     } finally {
-      this.#link.cork(false);
+      this.#link.outlet.cork(false);
     }
   }
 
@@ -176,16 +177,14 @@ export class TlsLayer implements Layer {
 
 /** The address is looked up only for a handler that asks, since that costs a system call. */
 class TransportView implements TransportInfo {
+  readonly allocate: Allocator;
   readonly #port: number | undefined;
   readonly #link: Link;
 
   constructor(link: Link, port: number | undefined) {
     this.#link = link;
     this.#port = port;
-  }
-
-  get allocate(): Link['allocate'] {
-    return this.#link.allocate;
+    this.allocate = link.outlet.allocate;
   }
 
   get peerPort(): number | undefined {

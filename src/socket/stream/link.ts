@@ -2,10 +2,11 @@ import { type OnReadOpts, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { codedError } from '../errors.ts';
 import { OnreadSink } from './onread.ts';
-import { borrowOutput, isBorrowed, recycle } from './output-buffers.ts';
-import { isKernelSocket, tap } from './tap.ts';
+import { type Callback, Outlet } from './outlet.ts';
+import { push } from './push.ts';
+import { tap } from './tap.ts';
 
-/** What stands between a socket and its transport. It answers through the link's `deliver` and `send`. */
+/** What stands between a socket and its transport. It answers through the link's `deliver` and `outlet`. */
 export interface Layer {
   /** Go on reading although the socket's buffer is full. */
   readonly mustRead?: boolean;
@@ -15,13 +16,14 @@ export interface Layer {
   /** Calls `go` once `write` and `end` may be called. */
   whenWritable(go: () => void): void;
   write(bytes: Uint8Array): void;
+  /** May be called twice. */
   end(): void;
 }
 
-type Callback = (error?: Error | null) => void;
-
 /** A large write goes out in pieces, so that it is not held twice and so that its progress counts as activity. */
 const WRITE_PIECE = 256 * 1024;
+/** After this much the event loop gets a turn, as with node:tls. One writer could else hold it until the kernel is full. */
+const LARGE_WRITE = 64 * 1024;
 /** How long a last alert may take to leave. */
 const LINGER_MS = 1000;
 
@@ -31,25 +33,25 @@ export class Link {
     receive: (bytes) => this.deliver(Buffer.from(bytes)),
     receiveEnd: () => this.deliverEnd(),
     whenWritable: (go) => go(),
-    write: (bytes) => this.send(bytes),
+    write: (bytes) => this.outlet.send(bytes),
     end: () => {},
   };
   readonly transport: Duplex;
+  readonly outlet: Outlet;
   bytesRead = 0;
   bytesWritten = 0;
   /** Let what was sent reach the transport before closing it. */
   linger = false;
+  /** Some write of the user's has had a callback. */
+  writesAreWatched = false;
   readonly #socket: Socket & { _unrefTimer(): void };
   readonly #resume: () => void;
   readonly #onread: OnreadSink | undefined;
   #full = false;
   #stopped = false;
-  #corked = false;
   #readEnded = false;
   #transportEnded = false;
   #transportClosed: boolean;
-  #unflushed = 0;
-  #onFlushed: Callback[] = [];
   #onClosed: (() => void) | undefined;
   /** The callback of the write or the end that is under way. */
   #pending: Callback | undefined;
@@ -57,6 +59,7 @@ export class Link {
   constructor(socket: Socket, transport: Duplex, onread: OnReadOpts | undefined) {
     this.#socket = socket as Socket & { _unrefTimer(): void };
     this.transport = transport;
+    this.outlet = new Outlet(transport);
     this.#onread = typeof onread?.callback === 'function' ? new OnreadSink(onread, socket) : undefined;
     this.#resume = tap(transport, {
       data: (bytes) => this.#receive(bytes),
@@ -68,14 +71,21 @@ export class Link {
     else transport.prependOnceListener('close', () => this.#closed());
   }
 
-  get #backedUp(): boolean {
+  #isBackedUp(): boolean {
     return this.#full && !this.layer.mustRead;
   }
 
   #receive(bytes: Uint8Array): boolean {
-    if (this.#socket.destroyed) return true;
-    this.#socket._unrefTimer();
-    this.#stopped = !this.layer.receive(bytes) || this.#backedUp;
+    const socket = this.#socket;
+    if (socket.destroyed) return true;
+    socket._unrefTimer();
+    if (!this.writesAreWatched) this.outlet.openBatch();
+    try {
+      this.#stopped = !this.layer.receive(bytes) || this.#isBackedUp();
+    } finally {
+      // A callback or `drain` must not overtake the ticks that the listeners have queued.
+      this.outlet.closeBatch(!this.writesAreWatched && !socket.writableNeedDrain);
+    }
     return !this.#stopped;
   }
 
@@ -106,7 +116,7 @@ export class Link {
   deliver(bytes: Uint8Array): boolean {
     if (this.#socket.destroyed) return true;
     this.bytesRead += bytes.length;
-    this.#full = !(this.#onread ?? this.#socket).push(bytes);
+    this.#full = !(this.#onread ? this.#onread.push(bytes) : push(this.#socket, bytes));
     return !this.#full;
   }
 
@@ -136,55 +146,22 @@ export class Link {
   }
 
   resume(): void {
-    if (!this.#stopped || this.#backedUp) return;
+    if (!this.#stopped || this.#isBackedUp()) return;
     this.#stopped = false;
     this.#resume();
   }
 
-  send(bytes: Uint8Array): void {
-    // Writing to a stream that has ended would raise an error on it.
-    if (this.transport.writableEnded) return;
-    this.#unflushed++;
-    this.transport.write(bytes, isBorrowed(bytes) ? this.#recycling(bytes) : this.#written);
-  }
-
-  /** Memory for what will be sent. Only the kernel is sure not to keep the bytes. */
-  get allocate(): (length: number) => Uint8Array {
-    return isKernelSocket(this.transport) ? borrowOutput : Buffer.allocUnsafe;
-  }
-
-  #recycling(bytes: Uint8Array): Callback {
-    return (error) => {
-      if (!error) recycle(bytes);
-      this.#written(error);
-    };
-  }
-
-  readonly #written: Callback = (error) => {
-    if (--this.#unflushed > 0 && !error) return;
-    for (const callback of this.#onFlushed.splice(0)) callback(error);
-  };
-
-  #whenFlushed(callback: Callback): void {
-    if (this.#unflushed === 0) process.nextTick(callback);
-    else this.#onFlushed.push(callback);
-  }
-
-  /** While corked, all that is sent leaves in one system call. */
-  cork(corked: boolean): void {
-    if (corked === this.#corked) return;
-    this.#corked = corked;
-    if (corked) this.transport.cork?.();
-    else this.transport.uncork?.();
-  }
-
-  write(bytes: Uint8Array, callback: Callback): void {
+  /** `counted` is this write's part of the socket's `writableLength`, in which a string counts by its characters. */
+  write(bytes: Uint8Array, counted: number, callback: Callback): void {
     this.bytesWritten += bytes.length;
     this.#pending = callback;
-    this.layer.whenWritable(() => this.#writeFrom(bytes, 0));
+    this.layer.whenWritable(() => {
+      const isLast = this.#socket.writableEnded && this.#socket.writableLength === counted;
+      this.#writeFrom(bytes, 0, isLast);
+    });
   }
 
-  #writeFrom(bytes: Uint8Array, offset: number): void {
+  #writeFrom(bytes: Uint8Array, offset: number, isLast: boolean): void {
     if (this.#socket.destroyed) return;
     if (this.transport.writableEnded || this.transport.destroyed) {
       this.#finish(codedError('EPIPE', 'write EPIPE: the connection beneath TLS is closed'));
@@ -192,10 +169,29 @@ export class Link {
     }
     const end = offset + WRITE_PIECE;
     this.#socket._unrefTimer();
-    this.layer.write(bytes.length > WRITE_PIECE ? bytes.subarray(offset, end) : bytes);
-    this.#whenFlushed((error) =>
-      error || end >= bytes.length ? this.#finish(error) : this.#writeFrom(bytes, end),
+    const piece = bytes.length > WRITE_PIECE ? bytes.subarray(offset, end) : bytes;
+    // An empty write may follow the one that has ended the layer.
+    if (piece.length > 0) this.#writePiece(piece, isLast && end >= bytes.length);
+    const goOn: Callback = (error) =>
+      error || end >= bytes.length ? this.#finish(error) : this.#writeFrom(bytes, end, isLast);
+    this.outlet.whenFlushed(
+      bytes.length < LARGE_WRITE ? goOn : (error) => (error ? goOn(error) : setImmediate(goOn)),
     );
+  }
+
+  #writePiece(bytes: Uint8Array, isLast: boolean): void {
+    if (!isLast) {
+      this.layer.write(bytes);
+      return;
+    }
+    // The layer's closing words share a packet with the last data.
+    this.outlet.cork(true);
+    try {
+      this.layer.write(bytes);
+      this.layer.end();
+    } finally {
+      this.outlet.cork(false);
+    }
   }
 
   end(callback: Callback): void {
@@ -204,9 +200,7 @@ export class Link {
       if (this.#socket.destroyed) return;
       if (this.transport.destroyed || this.transport.writableEnded) return this.#finish();
       this.layer.end();
-      this.#corked = false;
-      // A failure is reported by the transport's own events.
-      this.transport.end(() => this.#finish());
+      this.outlet.end(() => this.#finish());
     });
   }
 
@@ -230,10 +224,10 @@ export class Link {
       transport.destroy?.();
       if (!willTell) setImmediate(() => this.#onClosed?.());
     };
-    this.cork(false);
-    if (this.linger && this.#unflushed > 0) {
-      const timer = setTimeout(() => this.#written(canceled(false)), LINGER_MS);
-      this.#whenFlushed(() => {
+    this.outlet.cork(false);
+    if (this.linger && !this.outlet.isFlushed) {
+      const timer = setTimeout(() => this.outlet.giveUp(canceled(false)), LINGER_MS);
+      this.outlet.whenFlushed(() => {
         clearTimeout(timer);
         destroy();
       });

@@ -7,9 +7,12 @@ const MAX_SPARE = 4;
 const spare: ArrayBuffer[] = [];
 const lent = new WeakSet<ArrayBufferLike>();
 
+export function isWorthRecycling(length: number): boolean {
+  return length >= LARGE && length <= RECYCLED_LENGTH;
+}
+
 /** For a transport that has done with the bytes when it calls back. They must then go to `recycle`. */
 export function borrowOutput(length: number): Uint8Array {
-  if (length < LARGE || length > RECYCLED_LENGTH) return Buffer.allocUnsafe(length);
   const memory = spare.pop() ?? new ArrayBuffer(RECYCLED_LENGTH);
   lent.add(memory);
   return Buffer.from(memory, 0, length);

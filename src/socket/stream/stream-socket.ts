@@ -4,6 +4,7 @@ import { codedError, wrongType } from '../errors.ts';
 import { Handle } from './handle.ts';
 import { adoptHttp2Wrappers } from './http2-wrapper.ts';
 import { Link } from './link.ts';
+import type { Callback } from './outlet.ts';
 
 export interface StreamSocketOptions {
   readonly allowHalfOpen?: boolean | undefined;
@@ -20,8 +21,6 @@ interface Internals {
   _sockname: unknown;
   connecting: boolean;
 }
-
-type Callback = (error?: Error | null) => void;
 
 const CONNECT_EVENTS = ['lookup', 'connectionAttempt', 'connectionAttemptFailed', 'connectionAttemptTimeout'];
 
@@ -101,19 +100,33 @@ export class StreamSocket extends Socket {
     return super.resume();
   }
 
+  override write(
+    chunk: string | Uint8Array,
+    encoding?: BufferEncoding | Callback,
+    callback?: Callback,
+  ): boolean {
+    if (callback || typeof encoding === 'function') this[LINK].writesAreWatched = true;
+    return super.write(chunk, encoding as BufferEncoding, callback);
+  }
+
   override _read(): void {
     this[LINK].read();
   }
 
   override _write(chunk: string | Uint8Array, encoding: BufferEncoding, callback: Callback): void {
-    this[LINK].write(toBytes(chunk, encoding), callback);
+    this[LINK].write(toBytes(chunk, encoding), chunk.length, callback);
   }
 
   override _writev(
     chunks: { chunk: string | Uint8Array; encoding: BufferEncoding }[],
     callback: Callback,
   ): void {
-    this[LINK].write(Buffer.concat(chunks.map(({ chunk, encoding }) => toBytes(chunk, encoding))), callback);
+    const bytes = Buffer.concat(chunks.map(({ chunk, encoding }) => toBytes(chunk, encoding)));
+    this[LINK].write(
+      bytes,
+      chunks.reduce((sum, { chunk }) => sum + chunk.length, 0),
+      callback,
+    );
   }
 
   override _final(callback: Callback): void {

@@ -26,8 +26,11 @@ function takeBuffered(socket: Socket): Uint8Array[] {
 }
 
 /** All sockets read into this, one at a time, which saves Node an allocation of 64 KiB for each read. */
-let readBuffer: Buffer | undefined;
-const READ_BUFFER_LENGTH = 256 * 1024;
+let readBuffer: Uint8Array | undefined;
+/** Room for a write of 256 KiB with what its records add. */
+const READ_BUFFER_LENGTH = 320 * 1024;
+/** malloc puts a large block 16 bytes into a page. On AMD, the kernel can take ten times as long to copy to there. */
+const READ_BUFFER_OFFSET = 48;
 
 /** Where a net.Socket keeps its `onread` option. No public method sets that once the socket exists. */
 const [BUFFER, CALLBACK] = ['kBuffer', 'kBufferCb'].map((name) =>
@@ -46,17 +49,18 @@ export function isKernelSocket(stream: Duplex): boolean {
 /** Sets `onread` where that is possible and safe. A socket that had its own must be diverted in any case. */
 function readInto(socket: Socket, deliver: (chunk: Uint8Array) => boolean): void {
   if (!BUFFER || !CALLBACK) return;
-  const handle = (socket as { _handle?: NativeHandle })._handle;
-  if (!Reflect.get(socket, CALLBACK)) {
+  const internals = socket as unknown as { _handle?: NativeHandle; [key: symbol]: unknown };
+  const handle = internals._handle;
+  if (!internals[CALLBACK]) {
     if (!isKernelSocket(socket) || (handle && !handle.useUserBuffer)) return;
-    readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_LENGTH);
-    Reflect.set(socket, BUFFER, readBuffer);
+    readBuffer ??= new Uint8Array(READ_BUFFER_LENGTH).subarray(READ_BUFFER_OFFSET);
+    internals[BUFFER] = readBuffer;
     handle?.useUserBuffer?.(readBuffer);
     // With `onread` these two would stop and start the reading, which is no longer for the socket's old users to do.
     socket.pause = Duplex.prototype.pause as Socket['pause'];
     socket.resume = Duplex.prototype.resume as Socket['resume'];
   }
-  Reflect.set(socket, CALLBACK, (length: number, buffer: Uint8Array) => deliver(buffer.subarray(0, length)));
+  internals[CALLBACK] = (length: number, buffer: Uint8Array): boolean => deliver(buffer.subarray(0, length));
 }
 
 /**

@@ -17,6 +17,7 @@ import {
 import type { Handshake } from './handshake.ts';
 import type { Negotiation } from './negotiation.ts';
 import type { Peer } from './peer.ts';
+import type { Declaration } from './roster.ts';
 import type { Settings } from './settings.ts';
 import type { Flow } from './states.ts';
 
@@ -77,21 +78,17 @@ const NOT_NEGOTIABLE: ReadonlySet<string> = new Set<keyof Negotiation>([
 export class Handler {
   readonly extension: Extension;
   readonly hooks: ExtensionHooks;
-  readonly isBuiltIn: boolean;
-  // Handlers come in many shapes, which makes each look into one slow, so the busiest members are kept here.
-  readonly type: number | undefined;
-  readonly write: ExtensionHooks['write'];
+  readonly declared: Declaration;
+  /** Asked for after each message, and mostly absent. */
   readonly after: ExtensionHooks['after'];
 
-  /** The extension must have a factory for the handshake's role. */
-  constructor(extension: Extension, handshake: Handshake) {
+  constructor(declared: Declaration, handshake: Handshake) {
+    const { extension } = declared;
     this.extension = extension;
-    this.type = extension.type;
-    this.isBuiltIn = handshake.config.registry.builtIn.includes(extension);
+    this.declared = declared;
     try {
-      this.hooks = extension[handshake.role]?.(new Context(extension, handshake)) as ExtensionHooks;
-      if (!this.isBuiltIn) checkHooks(extension, this.hooks);
-      this.write = this.hooks.write;
+      this.hooks = extension[handshake.role]?.(new Context(declared, handshake)) as ExtensionHooks;
+      if (!declared.isBuiltIn) checkHooks(extension, this.hooks);
       this.after = this.hooks.after;
     } catch (error) {
       throw this.blame(error);
@@ -129,12 +126,12 @@ export class Handler {
   }
 
   blame(error: unknown): TlsError {
-    return blame(this.extension, error, this.isBuiltIn);
+    return blame(this.extension, error, this.declared.isBuiltIn);
   }
 
   /** Whether the handler takes part in this version. */
   speaks(version: Version | undefined): boolean {
-    return this.extension.versions?.some((own) => own === version) ?? version === 'TLSv1.3';
+    return version !== undefined && this.declared.versions.includes(version);
   }
 }
 
@@ -169,8 +166,11 @@ function requirePower(extension: Extension, power: Power, use: string): void {
 class Context implements ExtensionContext {
   readonly #extension: Extension;
   readonly #handshake: Handshake;
+  /** The guard against writing slows each read, so the stack's own handlers go without. */
+  readonly #negotiated: Readonly<Negotiation>;
 
-  constructor(extension: Extension, handshake: Handshake) {
+  constructor({ extension, isBuiltIn }: Declaration, handshake: Handshake) {
+    this.#negotiated = isBuiltIn ? handshake.negotiation : handshake.negotiatedView;
     this.#extension = extension;
     this.#handshake = handshake;
   }
@@ -188,7 +188,7 @@ class Context implements ExtensionContext {
   }
 
   get negotiated(): Readonly<Negotiation> {
-    return this.#handshake.negotiatedView;
+    return this.#negotiated;
   }
 
   get peerAddress(): string | undefined {

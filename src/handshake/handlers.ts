@@ -7,6 +7,7 @@ import type { ExtensionBlock, OutgoingExtension } from './extension-block.ts';
 import { Handler } from './handler.ts';
 import type { Handshake } from './handshake.ts';
 import { encodeLabelled } from './message.ts';
+import { messageBit } from './roster.ts';
 import type { Flow } from './states.ts';
 
 export interface Selection {
@@ -21,8 +22,8 @@ function isRequest(message: MessageName): boolean {
   return message === 'ClientHello' || message === 'CertificateRequest' || message === 'NewSessionTicket';
 }
 
-export function changesOnRetry({ extension }: Handler): boolean {
-  return extension.changesOnRetry === true || extension.messages?.includes('HelloRetryRequest') === true;
+export function changesOnRetry({ declared }: Handler): boolean {
+  return declared.changesOnRetry;
 }
 
 /** The handlers of one connection, held to the rules of RFC 8446 section 4.2. */
@@ -31,8 +32,8 @@ export class Handlers {
   sentRequests: readonly number[] = [];
   readonly #handshake: Handshake;
   #handlers: readonly Handler[] = [];
-  /** Those that may have a hook beyond their own body. Most standard ones have none, and need not be asked. */
-  #versatile: readonly Handler[] = [];
+  /** Beyond their own bodies, the built-in ones have only `keyExchange`, so only these are asked for other hooks. */
+  #added: readonly Handler[] = [];
   #receivedRequests: ExtensionBlock | undefined;
   #retired = false;
 
@@ -45,23 +46,28 @@ export class Handlers {
     const handshake = this.#handshake;
     const wrapper = this.having('unwrapClientHello')[0];
     this.#cleanUp(wrapper);
-    this.#handlers = handshake.config.registry.extensions
-      .filter((extension) => extension[handshake.role])
-      .map((extension) => (extension === wrapper?.extension ? wrapper : new Handler(extension, handshake)));
-    this.#versatile = this.#handlers.filter(({ isBuiltIn, hooks }) => !isBuiltIn || hooks.keyExchange);
+    this.#handlers = handshake.config.registry.rosters[handshake.role].map((declared) =>
+      declared.extension === wrapper?.extension ? wrapper : new Handler(declared, handshake),
+    );
+    this.#added = this.#handlers.filter(({ declared }) => !declared.isBuiltIn);
   }
 
-  /** Keeps only the handlers that still have work after the handshake, so that the others' state can be freed. */
-  retire(keep: (hooks: ExtensionHooks) => unknown): void {
+  /** Keeps only the handlers that have a result or more work after the handshake, so that the others' state can be freed. */
+  retire(work: 'none' | 'tickets' | 'all'): void {
     if (!this.#retired) this.#cleanUp();
     this.#retired = true;
-    this.#handlers = this.#handlers.filter(({ hooks }) => hooks.result || keep(hooks));
-    this.#versatile = this.#handlers;
+    const ticket = messageBit('NewSessionTicket');
+    const isNeeded = ({ declared, hooks, after }: Handler): unknown =>
+      work === 'all' ||
+      (work === 'tickets' && (declared.messages & ticket || after?.NewSessionTicket)) ||
+      (!declared.isBuiltIn && (hooks.result || (work === 'tickets' && hooks.saveState)));
+    this.#handlers = this.#handlers.filter(isNeeded);
+    this.#added = this.#added.filter(isNeeded);
     this.#receivedRequests = undefined;
   }
 
   having(hook: keyof ExtensionHooks): Handler[] {
-    return this.#versatile.filter(({ hooks }) => hooks[hook]);
+    return (hook === 'keyExchange' ? this.#handlers : this.#added).filter(({ hooks }) => hooks[hook]);
   }
 
   /** The handler whose own message of this type stands for a Certificate. */
@@ -85,18 +91,18 @@ export class Handlers {
   ): Flow<OutgoingExtension[]> {
     const { grease } = this.#handshake.negotiation;
     const written: OutgoingExtension[] = [];
+    const bit = messageBit(message);
     for (const handler of this.#handlers) {
-      const hook = handler.write?.[message];
+      const { type, name, messages, unsolicited } = handler.declared;
+      if (type === undefined || !(messages & bit)) continue;
+      const hook = handler.hooks.write?.[message];
       if (!hook || only?.(handler) === false) continue;
-      const { type, name, unsolicited } = handler.extension;
-      if (type === undefined) continue;
       if (earlier && !changesOnRetry(handler)) {
         for (const extension of earlier) if (extension.type === type) written.push(extension);
         continue;
       }
       if (!this.#applies(handler)) continue;
-      if (!isRequest(message) && !this.#receivedRequests?.has(type) && !unsolicited?.includes(message))
-        continue;
+      if (!isRequest(message) && !this.#receivedRequests?.has(type) && !(unsolicited & bit)) continue;
       const answer = handler.call(hook, entry);
       const body = isPromise(answer) ? yield* handler.wait(answer) : answer;
       if (body === undefined) continue;
@@ -121,11 +127,12 @@ export class Handlers {
   check(message: MessageName, block: ExtensionBlock): void {
     if (message === 'ClientHello' || message === 'CertificateRequest') this.#receivedRequests = block;
     const { registry, role } = this.#handshake.config;
+    const bit = messageBit(message);
     for (const type of block.keys()) {
-      const known = registry.byType.get(type)?.[role] && registry.byType.get(type);
-      const { unsolicited, messages } = known ?? {};
-      const asked = isRequest(message) || this.sentRequests.includes(type) || unsolicited?.includes(message);
-      if (asked && (!known || messages?.includes(message))) continue;
+      const known = registry.rosters[role].find((declared) => declared.type === type);
+      const asked =
+        isRequest(message) || this.sentRequests.includes(type) || (known && known.unsolicited & bit);
+      if (asked && (!known || known.messages & bit)) continue;
       const name = registry.extensionName(type);
       if (!asked) {
         fail(
@@ -148,10 +155,12 @@ export class Handlers {
   ): Flow<void> {
     if (block.size === 0) return;
     for (const handler of this.#handlers) {
-      const source = handler.type !== undefined && block.get(handler.type);
+      const { type, name } = handler.declared;
+      if (type === undefined || only?.(handler) === false) continue;
+      const source = block.get(type);
       const hook = source && handler.hooks.read?.[message];
-      if (!source || !hook || !this.#applies(handler) || only?.(handler) === false) continue;
-      const body = source.restart(`${handler.extension.name} in ${message}`, traced);
+      if (!source || !hook || !this.#applies(handler)) continue;
+      const body = source.restart(`${name} in ${message}`, traced);
       const answer = handler.call(hook, body, entry);
       if (isPromise(answer)) yield* handler.wait(answer);
       if (body.remaining > 0) handler.call(body.end.bind(body));

@@ -268,11 +268,7 @@ export class Handshake<C extends Config = Config> {
     this.ephemeralKeys = undefined;
     this.transcript = postHandshakeAuth ? this.transcript.detach() : new Transcript();
     const readsTickets = this.role === 'client' && this.negotiation.version === 'TLSv1.3';
-    this.handlers.retire(
-      (hooks) =>
-        postHandshakeAuth ||
-        (readsTickets && (hooks.read?.NewSessionTicket ?? hooks.after?.NewSessionTicket ?? hooks.saveState)),
-    );
+    this.handlers.retire(postHandshakeAuth ? 'all' : readsTickets ? 'tickets' : 'none');
   }
 
   abandon(reason: Error | undefined): void {
@@ -287,7 +283,7 @@ export class Handshake<C extends Config = Config> {
     this.earlyExporter = undefined;
     this.ephemeralKeys = undefined;
     this.transcript = new Transcript();
-    this.handlers.retire(() => false);
+    this.handlers.retire('none');
   }
 
   #report(name: string, secret: Uint8Array): void {

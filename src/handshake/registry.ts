@@ -7,8 +7,16 @@ import {
 } from '../wire/codepoints.ts';
 import { invalidOption } from '../wire/errors.ts';
 import { groupOf, schemeOf } from './blame.ts';
-import { type CertificateType, type Extension, MESSAGE_NAMES, POWERS, type Power } from './extension.ts';
+import {
+  type CertificateType,
+  type Extension,
+  MESSAGE_NAMES,
+  POWERS,
+  type Power,
+  type Role,
+} from './extension.ts';
 import { NAMED_GROUPS, type NamedGroup } from './groups.ts';
+import { type Declaration, rosterOf } from './roster.ts';
 import { SIGNATURE_SCHEMES, type SignatureScheme } from './signature-schemes.ts';
 
 /** The handlers of a configuration and all that they add, checked against each other. */
@@ -16,7 +24,7 @@ export interface Registry {
   /** The stack's own handlers, whether or not they are in use. */
   readonly builtIn: readonly Extension[];
   readonly extensions: readonly Extension[];
-  readonly byType: ReadonlyMap<number | undefined, Extension>;
+  readonly rosters: Readonly<Record<Role, readonly Declaration[]>>;
   readonly groups: readonly NamedGroup[];
   readonly signatureSchemes: readonly SignatureScheme[];
   readonly certificateTypes: readonly CertificateType[];
@@ -76,7 +84,10 @@ function buildRegistry(builtIn: readonly Extension[], wanted: readonly Extension
   return {
     builtIn,
     extensions,
-    byType: new Map(extensions.map((extension) => [extension.type, extension])),
+    rosters: {
+      client: rosterOf('client', extensions, builtIn),
+      server: rosterOf('server', extensions, builtIn),
+    },
     groups: distinct('group', 0xffff, [...groups, ...NAMED_GROUPS]),
     signatureSchemes: distinct('signature scheme', 0xffff, [...schemes, ...SIGNATURE_SCHEMES]),
     certificateTypes,

@@ -218,7 +218,7 @@ test('two in one entry: illegal_parameter', async () => {
   const twin = sender({ ...forged, type: 0xfeed });
   const config = await testServer({ extensions: [sender(forged), twin] });
   // A configuration with one code point twice would be refused.
-  twin.type = 34;
+  config.registry.rosters.server.find(({ extension }) => extension === twin).type = 34;
   assertRefused(await shake({ extensions: [asks] }, config), 'client', 'illegal_parameter', /twice/);
 });
 

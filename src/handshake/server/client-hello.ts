@@ -26,12 +26,12 @@ const LOOK_AHEAD: readonly (number | undefined)[] = [
   ExtensionType.signature_algorithms,
 ];
 
-function looksAhead({ extension }: Handler): boolean {
-  return LOOK_AHEAD.includes(extension.type);
+function looksAhead({ declared }: Handler): boolean {
+  return LOOK_AHEAD.includes(declared.type);
 }
 
-function isVersionHandler({ extension }: Handler): boolean {
-  return extension.type === ExtensionType.supported_versions;
+function isVersionHandler({ declared }: Handler): boolean {
+  return declared.type === ExtensionType.supported_versions;
 }
 
 /** Leaves the handlers with their bodies read. Their `after` hooks are for the flow of the version to run. */

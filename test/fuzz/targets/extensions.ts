@@ -21,9 +21,10 @@ const named = (name: string) => scenes.find((scene) => scene.name === name);
 
 const seen = new Set();
 function isWanted({ kind, what, type, message, role }, scene) {
-  const { byType, builtIn } = scene[role].registry;
+  const { extensions, builtIn } = scene[role].registry;
+  const handler = extensions.findLast((extension) => extension.type === type);
   if (!(scene.name in CORE))
-    return scene.alters?.test(what) || (kind === 'extension' && !builtIn.includes(byType.get(type)));
+    return scene.alters?.test(what) || (kind === 'extension' && !builtIn.includes(handler));
   // The core's scenes repeat each other, so each place counts once for each version, and again after a retry.
   const { version, retried } = scene.honest.client.connection.negotiated;
   const place = `${version} ${role} ${what} ${message} ${/key_share|cookie|pre_shared|ticket|all of/.test(what) && scene.name}`;

@@ -12,6 +12,8 @@ const bytes = Uint8Array.of(1);
 const TAKERS: Record<string, (options: any) => unknown> = {
   clientConfig: (options) => core.clientConfig({ provider, ...options }),
   serverConfig: (options) => core.serverConfig({ provider, ...options }),
+  updateKeys: (options) =>
+    new core.Connection(core.clientConfig({ provider }), { output() {}, error() {} }).updateKeys(options),
   createNobleProvider: core.createNobleProvider,
   MemoryReplayStore: (options) => new core.MemoryReplayStore(options),
   verifyChain: cert.verifyChain,

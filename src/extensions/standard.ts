@@ -5,7 +5,7 @@ import {
   type ServerConfig,
 } from '../handshake/config.ts';
 import type { Extension } from '../handshake/extension.ts';
-import type { ClientOptions, ServerOptions } from '../handshake/options.ts';
+import { type ClientOptions, OPTION_NAMES, type ServerOptions } from '../handshake/options.ts';
 import { checkOptionNames } from '../wire/options.ts';
 import { alpn } from './standard/alpn.ts';
 import { certificateAuthorities } from './standard/certificate-authorities.ts';
@@ -42,59 +42,6 @@ export const standardExtensions: readonly Extension[] = Object.freeze([
   pskKeyExchangeModes,
   preSharedKey,
 ]);
-
-/** Those of both roles, since one object may serve both ends. */
-const OPTION_NAMES: readonly (keyof ClientOptions | keyof ServerOptions)[] = [
-  'provider',
-  'now',
-  'minVersion',
-  'maxVersion',
-  'suites',
-  'groups',
-  'signatureSchemes',
-  'credentials',
-  'ca',
-  'crls',
-  'allowPartialTrustChain',
-  'rejectUnauthorized',
-  'verifyPeer',
-  'alpn',
-  'pskModes',
-  'sendAuthorities',
-  'middleboxCompatibility',
-  'grease',
-  'recordPadding',
-  'recordsPerKey',
-  'extensions',
-  'standardExtensions',
-  'traceSecrets',
-  'tickets',
-  'host',
-  'serverName',
-  'checkIdentity',
-  'keyShares',
-  'session',
-  'offerPsks',
-  'earlyData',
-  'postHandshakeAuth',
-  'requestOcsp',
-  'allowLegacyServer',
-  'selectConfig',
-  'selectAlpn',
-  'requestCert',
-  'honorCipherOrder',
-  'findPsk',
-  'ticketKeys',
-  'ticketCount',
-  'renewTickets',
-  'ticketLifetime',
-  'sessionContext',
-  'sessionCache',
-  'maxEarlyData',
-  'replayStore',
-  'statelessRetry',
-  'ocspResponse',
-];
 
 /** Checks the options once, for any number of connections. */
 export function clientConfig(options: ClientOptions): ClientConfig {

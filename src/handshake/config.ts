@@ -7,11 +7,11 @@ import { MAX_FRAGMENT, MAX_RECORDS_PER_KEY } from '../record/limits.ts';
 import type { PaddingPolicy } from '../record/record-writer.ts';
 import { PskMode, type Version, X509_CERTIFICATE_TYPE } from '../wire/codepoints.ts';
 import { invalidOption } from '../wire/errors.ts';
-import { withoutUndefined } from '../wire/options.ts';
+import { checkOptionNames, withoutUndefined } from '../wire/options.ts';
 import type { Extension, HelloOptions, Role } from './extension.ts';
 import type { NamedGroup } from './groups.ts';
 import { MAX_MESSAGE_LENGTH, MAX_SESSION_LIFETIME } from './limits.ts';
-import type { ClientOptions, CommonOptions, ServerOptions } from './options.ts';
+import { type ClientOptions, type CommonOptions, OPTION_NAMES, type ServerOptions } from './options.ts';
 import { plainHostChecks } from './peer.ts';
 import { type Registry, registryOf } from './registry.ts';
 import { MemoryReplayStore, type ReplayStore } from './replay-store.ts';
@@ -64,6 +64,7 @@ const HELLO_OPTIONS: readonly (keyof HelloOptions)[] = [
 
 export function makeClientConfig(options: ClientOptions, standard: readonly Extension[]): ClientConfig {
   let config = plainClientConfig(options, standard);
+  if (!options.extensions && !options.standardExtensions) return config;
   for (const extension of config.registry.extensions) {
     const wanted = extension.configure?.(config.settings);
     if (!wanted) continue;
@@ -138,6 +139,7 @@ export function makeServerConfig(options: ServerOptions, standard: readonly Exte
 
 /** The configuration that `selectConfig` asks for. An option that it leaves undefined stays as it was. */
 export function overlayServerConfig(config: ServerConfig, overlay: Partial<ServerOptions>): ServerConfig {
+  checkOptionNames('selectConfig', overlay, OPTION_NAMES);
   const { options, ticketKeys, replayStore, settings, registry } = config;
   return makeServerConfig(
     { ...options, ticketKeys, replayStore, ca: settings.trust, ...withoutUndefined(overlay) },

@@ -2,6 +2,7 @@ import { ByteQueue } from '../wire/byte-queue.ts';
 import { EMPTY } from '../wire/bytes.ts';
 import { asTlsError, fail, misuse, TlsError } from '../wire/errors.ts';
 import { isPromise } from '../wire/maybe-promise.ts';
+import { checkOptionNames } from '../wire/options.ts';
 import { Channel, type Incoming } from './channel.ts';
 import { clientHandshake } from './client/client.ts';
 import type { Config } from './config.ts';
@@ -155,7 +156,9 @@ export class Connection {
   }
 
   /** TLS 1.3: changes the sending key now. With `requestPeer`, the peer changes its own before it next writes. */
-  updateKeys({ requestPeer = false }: { readonly requestPeer?: boolean } = {}): void {
+  updateKeys(options: { readonly requestPeer?: boolean } = {}): void {
+    checkOptionNames('updateKeys', options, ['requestPeer']);
+    const { requestPeer = false } = options;
     this.#requireOpenTls13('KeyUpdate');
     this.#send(() => this.#channel.updateWriteKeys(requestPeer));
   }

@@ -143,6 +143,7 @@ test('selectConfig can choose the version, demand a certificate, or refuse', asy
     [() => ({ requestCert: true }), 'certificate_required'],
     [() => Promise.reject(new TlsError('unrecognized_name', 'no such site')), 'unrecognized_name'],
     [() => ({ groups: ['no such group'] }), 'internal_error'],
+    [() => ({ requestCret: true }), 'internal_error'],
   ])
     assertRefused((await shake({}, { selectConfig })).server, alert);
 });

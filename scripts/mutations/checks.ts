@@ -311,8 +311,8 @@ const RECORD_LAYER: Record<string, Mutation> = {
   ),
   'sequence number, TLS 1.3 writing': change(
     'record/traffic-keys.ts',
-    'this.#sequence++)',
-    'this.#sequence)',
+    'this.#sequence++,',
+    'this.#sequence,',
     'record/record-writer',
   ),
   'sequence number, TLS 1.2 additional data': change(

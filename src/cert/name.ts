@@ -1,4 +1,4 @@
-import { latin1, printable, toHex } from '../wire/bytes.ts';
+import { isAscii, latin1, printable, toHex } from '../wire/bytes.ts';
 import { type DerElement, openSequence, Tag } from './der.ts';
 
 export const COMMON_NAME = '2.5.4.3';
@@ -78,7 +78,7 @@ export function nameKey(der: Uint8Array): string {
 
 /** `toLowerCase` alone would turn the Kelvin sign into a "k". */
 export function lowerAscii(text: string): string {
-  if (!/\P{ASCII}/u.test(text)) return text.toLowerCase();
+  if (isAscii(text)) return text.toLowerCase();
   return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 

@@ -1,5 +1,5 @@
 /** The stored form of a session. A client is handed it as it is; a server seals it into a ticket. */
-import { concat, copy, fromLatin1, fromUtf8, latin1, utf8 } from '../wire/bytes.ts';
+import { copy, fromLatin1, fromUtf8, latin1, utf8 } from '../wire/bytes.ts';
 import { TlsError } from '../wire/errors.ts';
 import { decode, type Reader } from '../wire/reader.ts';
 import { encode } from '../wire/writer.ts';
@@ -47,7 +47,7 @@ export function encodeSession(session: Session): Uint8Array {
     (session.role === 'server' ? Flag.server : 0) |
     (session.authorized ? Flag.authorized : 0) |
     (session.certificateRequested ? Flag.certificateRequested : 0);
-  const body = encode((writer) => {
+  const bytes = encode((writer) => {
     writer.u8('format', FORMAT_VERSION);
     writer.u8('flags', flags);
     writer.u16('suite', session.suite.id);
@@ -70,8 +70,11 @@ export function encodeSession(session: Session): Uint8Array {
       writer.vector(1, 'name', utf8(name));
       writer.vector(3, 'state', state);
     });
+    writer.u32('checksum', 0);
   });
-  return concat([body, encode((writer) => writer.u32('checksum', checksum(body)))]);
+  const end = bytes.length - CHECKSUM_LENGTH;
+  new DataView(bytes.buffer).setUint32(end, checksum(bytes.subarray(0, end)));
+  return bytes;
 }
 
 /** Gives `undefined` for anything damaged, foreign or of a later format. */

@@ -17,6 +17,11 @@ export const SEAL_OVERHEAD: number = HEADER_LENGTH + AEAD_TAG_LENGTH;
 /** A value sealed for one purpose does not open for the other. */
 export type SealPurpose = 'ticket' | 'cookie';
 
+const LABELS: Readonly<Record<SealPurpose, Uint8Array>> = {
+  ticket: utf8('glasstls ticket'),
+  cookie: utf8('glasstls cookie'),
+};
+
 interface TicketKey {
   readonly material: Uint8Array;
   /** When the last value that this key may have sealed expires. */
@@ -110,6 +115,6 @@ export class TicketKeys {
 }
 
 function aeadFor(provider: CryptoProvider, key: TicketKey, purpose: SealPurpose, header: Uint8Array): Aead {
-  const input = concat([utf8(`glasstls ${purpose}`), header]);
+  const input = concat([LABELS[purpose], header]);
   return provider.aead('aes-256-gcm', provider.hmac('sha256', key.material.subarray(NAME_LENGTH), input));
 }

@@ -1,17 +1,22 @@
 import { HASH_LENGTH } from '../crypto/keys.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { concat, EMPTY, utf8 } from '../wire/bytes.ts';
+import { concat, EMPTY, fromHex, utf8 } from '../wire/bytes.ts';
 
 export type KdfHash = 'sha256' | 'sha384';
 
 const LABEL_PREFIX = 'tls13 ';
+const HASH_OF_NOTHING: Readonly<Record<KdfHash, Uint8Array>> = {
+  sha256: fromHex('e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855'),
+  sha384: fromHex(
+    '38b060a751ac96384cd9327eb1b1e36a21fdb71114be07434c0cc7bf63f6e1da274edebfe76f65fbd51ad2f14898b95b',
+  ),
+};
 
 /** HKDF (RFC 5869) with the labels of RFC 8446 section 7.1, over one hash. */
 export class Kdf {
   readonly provider: CryptoProvider;
   readonly hash: KdfHash;
   readonly length: number;
-  #emptyHash: Uint8Array | undefined;
 
   constructor(provider: CryptoProvider, hash: KdfHash) {
     this.provider = provider;
@@ -58,8 +63,7 @@ export class Kdf {
 
   /** Derive-Secret. Without a transcript hash it is taken over no messages. */
   derive(secret: Uint8Array, label: string, transcriptHash?: Uint8Array): Uint8Array {
-    this.#emptyHash ??= this.digest(EMPTY);
-    return this.expandLabel(secret, label, transcriptHash ?? this.#emptyHash);
+    return this.expandLabel(secret, label, transcriptHash ?? HASH_OF_NOTHING[this.hash]);
   }
 
   /** The verify_data of Finished, and a PSK binder (RFC 8446 section 4.4.4). */

@@ -36,14 +36,17 @@ export function recordHeader(
 }
 
 /** `base` with the sequence number XORed into its last eight bytes (RFC 8446 section 5.3). */
-export function mixSequence(base: Uint8Array, sequence: number): Uint8Array {
+export function mixSequence(
+  base: Uint8Array,
+  sequence: number,
+  mixed: Uint8Array = new Uint8Array(base.length),
+): Uint8Array {
   // Past this a number no longer counts by ones, and a nonce would repeat.
   if (sequence >= Number.MAX_SAFE_INTEGER) {
     fail('internal_error', 'SEQUENCE_CTR_WRAPPED', 'the record sequence number is used up');
   }
-  const mixed = new Uint8Array(base);
-  for (let i = mixed.length - 1, rest = sequence; rest > 0; i--, rest = Math.floor(rest / 256)) {
-    mixed[i] = (mixed[i] as number) ^ (rest % 256);
+  for (let i = base.length - 1, rest = sequence; i >= 0; i--, rest = Math.floor(rest / 256)) {
+    mixed[i] = (base[i] as number) ^ (rest % 256);
   }
   return mixed;
 }

@@ -45,11 +45,8 @@ export class RecordReader {
     while (this.input.length >= RECORD_HEADER_LENGTH) {
       const length = this.#checkHeader();
       if (this.input.length < RECORD_HEADER_LENGTH + length) break;
-      const record = this.input.take(RECORD_HEADER_LENGTH + length);
-      const plain = this.#unprotect(
-        record.subarray(0, RECORD_HEADER_LENGTH),
-        record.subarray(RECORD_HEADER_LENGTH),
-      );
+      const header = this.input.take(RECORD_HEADER_LENGTH);
+      const plain = this.#unprotect(header, this.input.take(length));
       if (plain) return plain;
     }
     return undefined;

@@ -12,6 +12,7 @@ export function aeadKeyLength(aead: AeadName): number {
 
 // Sealing is synchronous, so all connections can build their TLSInnerPlaintext in one place.
 const scratch = new Uint8Array(MAX_FRAGMENT + 1);
+const nonceScratch = new Uint8Array(AEAD_NONCE_LENGTH);
 
 /** TLS 1.3 record protection under one traffic secret (RFC 8446 sections 5.2 to 5.4 and 7.3). */
 export class TrafficKeys implements Protection {
@@ -57,13 +58,16 @@ export class TrafficKeys implements Protection {
   }
 
   seal(type: number, data: Uint8Array, padding: number, output: Uint8Array[]): void {
-    const inner = scratch.subarray(0, data.length + 1 + padding);
+    const length = data.length + 1 + padding;
+    const inner = length === scratch.length ? scratch : scratch.subarray(0, length);
     const header = recordHeader(ContentType.application_data, inner.length + AEAD_TAG_LENGTH);
-    const nonce = mixSequence(this.#iv, this.#sequence++);
+    const nonce = mixSequence(this.#iv, this.#sequence++, nonceScratch);
     inner.set(data);
     inner[data.length] = type;
     try {
-      output.push(header, ...this.#aead.seal(nonce, inner, header));
+      const sealed = this.#aead.seal(nonce, inner, header);
+      output.push(header);
+      for (const piece of sealed) output.push(piece);
     } finally {
       // This also makes the padding of the next record.
       inner.fill(0);
@@ -72,7 +76,7 @@ export class TrafficKeys implements Protection {
 
   open(header: Uint8Array, body: Uint8Array): PlainRecord | undefined {
     if (body.length < AEAD_TAG_LENGTH) return undefined;
-    const inner = this.#aead.open(mixSequence(this.#iv, this.#sequence), body, header);
+    const inner = this.#aead.open(mixSequence(this.#iv, this.#sequence, nonceScratch), body, header);
     if (!inner) return undefined;
     this.#sequence++;
     if (inner.length > MAX_FRAGMENT + 1) {

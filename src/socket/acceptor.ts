@@ -88,7 +88,7 @@ export class Acceptor {
       server: this.#server,
       signal: undefined,
     });
-    for (const name of LIVE_OPTIONS) Reflect.set(options, name, this.#server[name]);
+    for (const name of LIVE_OPTIONS) (options as Record<string, unknown>)[name] = this.#server[name];
     if (this.#names.length > 0) options.SNICallback ??= this.#findContext;
     return options;
   }

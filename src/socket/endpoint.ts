@@ -161,7 +161,8 @@ export class Endpoint implements LayerOwner {
   /** A session is announced only after the user has accepted the connection. */
   session(session: Uint8Array): void {
     this.#heldSession = this.secured ? undefined : session;
-    if (this.secured && !this.socket.destroyed) this.socket.emit('session', Buffer.from(session));
+    if (this.secured && !this.socket.destroyed)
+      this.socket.emit('session', Buffer.from(session.buffer, session.byteOffset, session.length));
   }
 
   failed(cause: unknown): void {

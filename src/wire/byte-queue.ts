@@ -9,9 +9,11 @@ export class ByteQueue {
   #start = 0;
   #end = 0;
   #borrowed = EMPTY;
+  /** How much of the borrowed chunk has been taken. */
+  #used = 0;
 
   get length(): number {
-    return this.#end - this.#start + this.#borrowed.length;
+    return this.#end - this.#start + this.#borrowed.length - this.#used;
   }
 
   push(chunk: Uint8Array): void {
@@ -21,13 +23,15 @@ export class ByteQueue {
 
   /** Call before the owner of the last chunk may reuse it. */
   retain(): void {
-    if (this.#borrowed.length > 0) this.#own(this.#borrowed.length);
+    if (this.#borrowed.length > 0) this.#own(this.#borrowed.length - this.#used);
   }
 
   /** `index` must be below `length`. */
   at(index: number): number {
     const owned = this.#end - this.#start;
-    return (index < owned ? this.#owned[this.#start + index] : this.#borrowed[index - owned]) as number;
+    return (
+      index < owned ? this.#owned[this.#start + index] : this.#borrowed[this.#used + index - owned]
+    ) as number;
   }
 
   /** `length` bytes must be there. The result may be a view of the borrowed chunk. */
@@ -43,7 +47,12 @@ export class ByteQueue {
 
   clear(): void {
     this.#dropOwned();
+    this.#dropBorrowed();
+  }
+
+  #dropBorrowed(): void {
     this.#borrowed = EMPTY;
+    this.#used = 0;
   }
 
   #dropOwned(): void {
@@ -54,8 +63,10 @@ export class ByteQueue {
 
   #takeBorrowed(length: number): Uint8Array {
     const chunk = this.#borrowed;
-    this.#borrowed = length === chunk.length ? EMPTY : chunk.subarray(length);
-    return chunk.subarray(0, length);
+    const start = this.#used;
+    this.#used += length;
+    if (this.#used === chunk.length) this.#dropBorrowed();
+    return length === chunk.length ? chunk : chunk.subarray(start, start + length);
   }
 
   /** Grows by doubling, so that input one byte at a time still costs linear time. */

@@ -5,11 +5,16 @@ const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 export function utf8(text: string): Uint8Array {
   // Labels and names are short and ASCII. For those the encoder costs twenty times as much as a loop.
-  return text.length <= 64 && /^[ -~]*$/.test(text) ? fromLatin1(text) : encoder.encode(text);
+  return text.length <= 64 && isAscii(text) ? fromLatin1(text) : encoder.encode(text);
+}
+
+export function isAscii(text: string): boolean {
+  for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) > 0x7f) return false;
+  return true;
 }
 
 export function fromUtf8(bytes: Uint8Array): string {
-  return bytes.length === 0 ? '' : decoder.decode(bytes);
+  return bytes.length <= 64 && bytes.every((byte) => byte <= 0x7f) ? latin1(bytes) : decoder.decode(bytes);
 }
 
 /** The inverse of `latin1`. */

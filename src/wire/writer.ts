@@ -94,6 +94,12 @@ export class Writer {
   }
 
   #put(offset: number, width: number, value: number, label: string): void {
+    // Most values are these, and need no floating-point arithmetic.
+    if (width <= 2 && (value & (width === 1 ? 0xff : 0xffff)) === value) {
+      this.#buffer[offset] = value >> 8;
+      this.#buffer[offset + width - 1] = value;
+      return;
+    }
     let rest = value;
     for (let i = offset + width - 1; i >= offset; i--) {
       this.#buffer[i] = rest % 256;
@@ -112,8 +118,10 @@ export class Writer {
         this.#length > SCRATCH_LENGTH
           ? new Uint8Array(2 * this.#length)
           : (spareScratch.pop() ?? new Uint8Array(SCRATCH_LENGTH));
-      larger.set(this.#buffer);
-      this.#buffer.fill(0);
+      if (start > 0) {
+        larger.set(this.#buffer);
+        this.#buffer.fill(0);
+      }
       this.#buffer = larger;
     }
     return start;

@@ -30,9 +30,8 @@ function issuersAbove({ trust, intermediates, time }: Context, path: Path): Cert
   const lapsed = ({ notBefore, notAfter }: Certificate): number =>
     Number(time < notBefore || time > notAfter);
   const sent = intermediates.filter((issuer) => fits(issuer) && !trust.has(issuer));
-  return [trust.issuersOf(top).filter(fits), sent].flatMap((list) =>
-    list.sort((a, b) => lapsed(a) - lapsed(b)),
-  );
+  const currentFirst = (a: Certificate, b: Certificate): number => lapsed(a) - lapsed(b);
+  return trust.issuersOf(top).filter(fits).sort(currentFirst).concat(sent.sort(currentFirst));
 }
 
 /** Judges by the name, the key identifier and the kind of key. It proves nothing. */

@@ -13,16 +13,17 @@ import { AEAD_TAG_LENGTH, type Aead, type AeadName } from '../provider.ts';
  * V8 keeps a short typed array on its heap, and must move it to memory of its own before native code can read it. That
  * costs a third of what a short record does, so each short argument goes through one place that is already outside.
  */
-function stage(): (bytes: Uint8Array) => Uint8Array {
+function stage(): (bytes: Uint8Array, start?: number) => Uint8Array {
   const memory = new ArrayBuffer(64);
   const views = Array.from(
     { length: memory.byteLength + 1 },
     (_, length) => new Uint8Array(memory, 0, length),
   );
-  return (bytes) => {
-    const view = views[bytes.length];
-    view?.set(bytes);
-    return view ?? bytes;
+  return (bytes, start = 0) => {
+    const view = views[bytes.length - start];
+    if (!view) return bytes.subarray(start);
+    for (let i = 0; i < view.length; i++) view[i] = bytes[start + i] as number;
+    return view;
   };
 }
 
@@ -57,7 +58,7 @@ export function aead(name: AeadName, keyBytes: Uint8Array): Aead {
       const decipher = withKey<DecipherGCM>(createDecipheriv, name, key, nonce);
       const length = sealed.length - AEAD_TAG_LENGTH;
       if (length < 0) return undefined;
-      decipher.setAuthTag(sealed.subarray(length));
+      decipher.setAuthTag(stageData(sealed, length));
       decipher.setAAD(stageData(associatedData));
       const plaintext = decipher.update(sealed.subarray(0, length));
       try {

@@ -14,6 +14,7 @@ export function hash(name: HashName, data: Uint8Array): Uint8Array {
 }
 
 const scratch = new Uint8Array(512);
+const scratchWords = new Int32Array(scratch.buffer);
 const prefixes: (Uint8Array | undefined)[] = new Array(scratch.length + 1).fill(undefined);
 
 function scratchUpTo(length: number): Uint8Array {
@@ -21,9 +22,11 @@ function scratchUpTo(length: number): Uint8Array {
   return prefixes[length];
 }
 
-function writePaddedKey(key: Uint8Array, blockLength: number, pad: number): void {
-  for (let i = 0; i < key.length; i++) scratch[i] = (key[i] as number) ^ pad;
-  scratch.fill(pad, key.length, blockLength);
+const INNER_PAD = 0x36363636;
+const OUTER_PAD = 0x5c5c5c5c;
+
+function xorBlock(blockLength: number, pad: number): void {
+  for (let i = 0; i < blockLength >> 2; i++) scratchWords[i] = (scratchWords[i] as number) ^ pad;
 }
 
 /**
@@ -37,11 +40,15 @@ export function hmac(name: HashName, key: Uint8Array, data: Uint8Array): Uint8Ar
     return copy(createHmac(name, key).update(data).digest());
   }
   const outerLength = blockLength + HASH_LENGTH[name];
-  writePaddedKey(key, blockLength, 0x36);
-  scratch.set(data, blockLength);
-  digestInto(name, scratchUpTo(innerLength), scratch, blockLength);
-  writePaddedKey(key, blockLength, 0x5c);
-  const mac = hash(name, scratchUpTo(outerLength));
-  scratch.fill(0, 0, Math.max(innerLength, outerLength));
-  return mac;
+  try {
+    scratch.set(key);
+    scratch.set(data, blockLength);
+    xorBlock(blockLength, INNER_PAD);
+    digestInto(name, scratchUpTo(innerLength), scratch, blockLength);
+    xorBlock(blockLength, INNER_PAD ^ OUTER_PAD);
+    return hash(name, scratchUpTo(outerLength));
+  } finally {
+    // The zeros also pad the next key.
+    scratch.fill(0, 0, Math.max(innerLength, outerLength));
+  }
 }

@@ -79,5 +79,9 @@ function readOffers(body: Reader): PskOffer[] {
       `the client sent ${identities.length} PSKs and ${binders.length} binders`,
     );
   }
-  return identities.map(({ identity, obfuscatedAge }, i) => ({ identity, obfuscatedAge, binder: binders[i] as Uint8Array }));
+  return identities.map(({ identity, obfuscatedAge }, i) => ({
+    identity,
+    obfuscatedAge,
+    binder: binders[i] as Uint8Array,
+  }));
 }

@@ -20,6 +20,7 @@ export const CASES: readonly Case[] = [
   { name: 'full-early', unit: 'handshakes/s', workload: 'fullEarly' },
   { name: 'first-contact', unit: 'handshakes/s', workload: 'firstContact' },
   { name: 'resumed', unit: 'handshakes/s', workload: 'resumed', target: 1, others: ['noble'] },
+  { name: 'resumed-one-ticket', unit: 'handshakes/s', workload: 'resumed', variant: { renewTickets: false } },
   { name: 'bulk', unit: 'MB/s', workload: 'bulk', size: 640, target: 0.6, others: ['tcp'] },
   { name: 'bulk-64mib', unit: 'MB/s', workload: 'bulk', size: 64, others: ['noble'] },
   { name: 'round-trips', unit: 'trips/s', workload: 'roundTrips', target: 0.55, others: ['noble', 'tcp'] },

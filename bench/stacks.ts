@@ -24,6 +24,8 @@ export interface Variant {
   readonly group?: string;
   readonly suite?: string;
   readonly withHandler?: boolean;
+  /** node:tls sends no new ticket after a resumption, and by default glasstls does. */
+  readonly renewTickets?: boolean;
   /** Node then parses all its roots as it starts, whichever stack runs. */
   readonly rootInEnvironment?: boolean;
 }
@@ -63,6 +65,7 @@ export async function loadStack(name: string, { ca }: Pki, variant: Variant = {}
     minVersion: 'TLSv1.3' as const,
     ecdhCurve: variant.group ?? 'X25519',
     ciphers: variant.suite ?? 'TLS_AES_128_GCM_SHA256',
+    renewTickets: variant.renewTickets,
     ...(name === 'noble' && { provider: 'noble' }),
   };
   const extensions = variant.withHandler && { extensions: [(await import('./handler.ts')).injectingHandler] };

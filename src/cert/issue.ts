@@ -3,7 +3,7 @@ import { defaultProvider } from '#default-provider';
 import type { PublicKey } from '../crypto/keys.ts';
 import { loadMlDsa } from '../crypto/ml-dsa.ts';
 import type { CryptoProvider, SigningKey } from '../crypto/provider.ts';
-import { printable, toHex } from '../wire/bytes.ts';
+import { isAscii, printable, toHex } from '../wire/bytes.ts';
 import { invalidOption } from '../wire/errors.ts';
 import { checkOptionNames } from '../wire/options.ts';
 import { type Certificate, type KeyUsage, parseCertificate } from './certificate.ts';
@@ -246,8 +246,7 @@ function hostName(host: string): X509.JsonGeneralName {
     // URL spells an IPv6 address, and an international name, the one way that the library reads.
     const { hostname } = new URL(url);
     if (isIpv6) return { type: 'ip', value: hostname.slice(1, -1) };
-    if (!/^[\d.]+$/.test(hostname))
-      return { type: 'dns', value: /^\p{ASCII}*$/u.test(host) ? host : hostname };
+    if (!/^[\d.]+$/.test(hostname)) return { type: 'dns', value: isAscii(host) ? host : hostname };
     // URL also takes octal and short forms of IPv4, which mean different things to different programs.
     if (hostname === host) return { type: 'ip', value: host };
   }

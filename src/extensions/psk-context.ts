@@ -3,7 +3,7 @@
 import type { Extension, ExtensionContext, ExtensionHooks, PskContext } from '../handshake/extension.ts';
 import { copy } from '../wire/bytes.ts';
 import { invalidOption } from '../wire/errors.ts';
-import { isPromise, type MaybePromise } from '../wire/maybe-promise.ts';
+import { andThen, type MaybePromise } from '../wire/maybe-promise.ts';
 import { checkOptionNames } from '../wire/options.ts';
 import { UNASSIGNED } from './unassigned.ts';
 
@@ -43,7 +43,7 @@ export function pskContext(options: PskContextOptions): Extension<PskContextResu
       pskContext() {
         if (!bound) {
           const context = typeof source === 'function' ? source(connection) : source;
-          bound = isPromise(context) ? context.then(bind) : bind(context);
+          bound = andThen(context, bind);
         }
         return bound;
       },

@@ -64,6 +64,7 @@ const HELLO_OPTIONS: readonly (keyof HelloOptions)[] = [
 
 export function makeClientConfig(options: ClientOptions, standard: readonly Extension[]): ClientConfig {
   let config = plainClientConfig(options, standard);
+  // No built-in handler has `configure`.
   if (!options.extensions && !options.standardExtensions) return config;
   for (const extension of config.registry.extensions) {
     const wanted = extension.configure?.(config.settings);

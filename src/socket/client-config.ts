@@ -6,7 +6,7 @@ import type { Config } from '../handshake/config.ts';
 import type { ClientOptions } from '../handshake/options.ts';
 import { plainHostChecks } from '../handshake/peer.ts';
 import type { ExternalPsk } from '../handshake/psk.ts';
-import { isPromise } from '../wire/maybe-promise.ts';
+import { andThen, isPromise } from '../wire/maybe-promise.ts';
 import { checkServerIdentity, identityError } from './check-identity.ts';
 import { commonOptions } from './common-config.ts';
 import type { Context } from './context/context.ts';
@@ -82,10 +82,7 @@ export class ClientSetup {
       if (kept.length > 0) this.earlyData = kept;
       return kept;
     };
-    return (maxBytes) => {
-      const bytes = earlyData(maxBytes);
-      return isPromise(bytes) ? bytes.then(keep) : keep(bytes);
-    };
+    return (maxBytes) => andThen(earlyData(maxBytes), keep);
   }
 
   /** As in Node, a socket that `connect` did not make checks the chain and leaves the name to its owner. */

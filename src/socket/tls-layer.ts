@@ -133,12 +133,7 @@ export class TlsLayer implements Layer {
     if (!connection) return true;
     if (this.#established) return connection.receive(bytes);
     // The last flight and the first data share a packet, or Nagle's algorithm would hold the data for a round trip.
-    this.#link.outlet.cork(true);
-    try {
-      return connection.receive(bytes);
-    } finally {
-      this.#link.outlet.cork(false);
-    }
+    return this.#link.outlet.whileCorked(() => connection.receive(bytes));
   }
 
   /** Early data that waits unread must not keep the Finished behind it from being read. */

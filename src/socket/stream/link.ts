@@ -185,13 +185,10 @@ export class Link {
       return;
     }
     // The layer's closing words share a packet with the last data.
-    this.outlet.cork(true);
-    try {
+    this.outlet.whileCorked(() => {
       this.layer.write(bytes);
       this.layer.end();
-    } finally {
-      this.outlet.cork(false);
-    }
+    });
   }
 
   end(callback: Callback): void {
@@ -224,7 +221,7 @@ export class Link {
       transport.destroy?.();
       if (!willTell) setImmediate(() => this.#onClosed?.());
     };
-    this.outlet.cork(false);
+    this.outlet.uncork();
     if (this.linger && !this.outlet.isFlushed) {
       const timer = setTimeout(() => this.outlet.giveUp(canceled(false)), LINGER_MS);
       this.outlet.whenFlushed(() => {

@@ -1,12 +1,10 @@
 import { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
-import type { Allocator } from '../../wire/bytes.ts';
+import { type Allocator, EMPTY } from '../../wire/bytes.ts';
 import { borrowOutput, isBorrowed, isWorthRecycling, recycle } from './output-buffers.ts';
 import { isKernelSocket } from './tap.ts';
 
 export type Callback = (error?: Error | null) => void;
-
-const NOTHING = Buffer.alloc(0);
 
 /** Writes to a transport, and tells when that has taken all that was written. */
 export class Outlet {
@@ -40,7 +38,7 @@ export class Outlet {
     } else if (this.#batch === 'open' && !this.#corked && isKernelSocket(transport)) {
       transport.write(bytes);
       if (transport.writable && transport.writableLength === 0) this.#batch = 'used';
-      else transport.write(NOTHING, this.#written);
+      else transport.write(EMPTY, this.#written);
     } else {
       transport.write(bytes, this.#written);
     }
@@ -60,12 +58,23 @@ export class Outlet {
     else process.nextTick(this.#written);
   }
 
-  /** While corked, all that is sent leaves in one system call. */
-  cork(corked: boolean): void {
-    if (corked === this.#corked) return;
-    this.#corked = corked;
-    if (corked) this.#transport.cork?.();
-    else this.#transport.uncork?.();
+  /** All that `action` sends leaves in one system call. */
+  whileCorked<T>(action: () => T): T {
+    if (!this.#corked) {
+      this.#corked = true;
+      this.#transport.cork?.();
+    }
+    try {
+      return action();
+    } finally {
+      this.uncork();
+    }
+  }
+
+  uncork(): void {
+    if (!this.#corked) return;
+    this.#corked = false;
+    this.#transport.uncork?.();
   }
 
   /** A failure is reported by the transport's own events. */
